@@ -43,6 +43,16 @@ class Scaled:
         self.latest = np.nan_to_num(np.array(columns).T / shifts, posinf=0, neginf=0)
         return self.latest
 
+    def rounding(self, h: float) -> Array:
+        """How far rounding in the derivatives can move an implicit step of length `h`. Decay damps it."""
+        run = self.run
+        noise = h * run.noise(run.row)[: self.n] / self.units
+        try:
+            response = np.linalg.inv(np.eye(self.n) - h * self.jacobian(run.t, run.y / self.units))
+        except np.linalg.LinAlgError:
+            return noise
+        return np.fmin(noise, abs(response) @ noise)
+
 
 def is_stiff(run: Run, h: float) -> bool:
     """Whether some disturbance dies out within a few steps of length `h`."""
@@ -56,7 +66,7 @@ def implicit_steps(run: Run, t_stop: float, h: float, interrupted: Callable[[int
 
     system, work = Scaled(run, h), run.work
     rtol = max(work.rtol, 1e-13)
-    atol = (work.floor + min(h, t_stop - run.t) * run.noise(run.row)[: system.n]) / system.units + 1e-4 * rtol
+    atol = work.floor / system.units + system.rounding(min(h, t_stop - run.t)) + 1e-4 * rtol
     first = min(h, work.max_step, t_stop - run.t)
     z = run.y / system.units
     solver = Radau(system.rhs, run.t, z, t_stop, rtol=rtol, atol=atol, jac=system.jacobian, first_step=first)

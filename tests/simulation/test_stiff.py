@@ -30,10 +30,11 @@ def test_robertsons_reactions():
     assert_allclose(el.simulate(model, [1, 0, 0], 1e8)(times), expected, rtol=1e-6)
 
 
-def test_a_fast_state_is_accurate_between_implicit_steps():
-    sol = el.simulate(el.Model("x' = -1e8 (x - 2 - sin(t)) + cos(t)"), [2], 10, max_step=10)
+@pytest.mark.parametrize("rate", [1e8, 1e11])
+def test_a_fast_state_is_accurate_between_implicit_steps(rate):
+    sol = el.simulate(el.Model("x' = -k (x - 2 - sin(t)) + cos(t)", {"k": rate}), [2], 10, max_step=10)
     t = np.linspace(0, 10, 999)
-    assert_allclose(sol(t)[0], 2 + np.sin(t), rtol=1e-7)
+    assert_allclose(sol(t)[0], 2 + np.sin(t), rtol=3e-8)
 
 
 @pytest.mark.parametrize("tau", [2, 0.001, 0])
