@@ -21,7 +21,7 @@ from epilab.model.tokens import is_name, tokenise
 
 
 def _plain_number(value: Any) -> bool:
-    """The usual case, which is worth settling quickly: a whole simulation can take 0.1 ms."""
+    """The usual case, which is worth settling quickly: a whole simulation can take 0.03 ms."""
     return type(value) in (float, int) and -1e308 < value < 1e308
 
 
@@ -120,9 +120,9 @@ class Model:
 
     def _fill(self, equations: Equations, values: Array) -> Model:
         values.setflags(write=False)
-        lags = equations.numeric.delay_values(values) if equations.delays else ()
-        for delay, value in zip(equations.delays, lags, strict=True):
+        for k, value in enumerate(equations.numeric.delay_values(values) if equations.delays else ()):
             if not 0 <= value < math.inf:
+                delay = equations.delays[k]
                 raise equations.delay_tokens[delay].error(
                     f"the delay {delay} is {number(value)}, but a delay cannot be negative or undefined. "
                     "Choose parameter values that make it zero or more."
@@ -133,12 +133,14 @@ class Model:
 
     def with_params(self, /, mapping: Mapping[Any, float] | None = None, **values: float) -> Model:
         """A copy with other parameter values. It shares all compiled code, so this is cheap."""
-        new = self.values.copy()
-        for changes in (values,) if mapping is None else (_by_name(mapping, "The first argument"), values):
-            if len(changes) > 1 and len(set(map(self.param_index, changes))) < len(changes):
+        new, places = self.values.copy(), self.equations.param_index
+        if mapping is not None and not isinstance(mapping, dict):
+            mapping = _by_name(mapping, "The first argument")
+        for changes in filter(None, (mapping, values)):
+            if len(changes) > 1 and len({places[name] for name in changes}) < len(changes):
                 raise ModelError("with_params was given one parameter twice, in two spellings. Keep one.")
             for name, value in changes.items():
-                new[self.param_index(name)] = finite(value, f"The parameter {name}")
+                new[places[name]] = value if _plain_number(value) else finite(value, f"The parameter {name}")
         return object.__new__(Model)._fill(self.equations, new)
 
     @property
@@ -214,7 +216,7 @@ class Model:
     def state_vector(self, start: Any, what: str = "start") -> Array:
         """A mapping from state names, or a sequence in state order, as a checked array."""
         states = self.states
-        if isinstance(start, list | tuple):
+        if isinstance(start, (list, tuple)):
             pass
         elif hasattr(start, "state"):  # an equilibrium or a bifurcation point
             return self.state_vector(dict(zip(start.model.states, start.state, strict=True)), what)
@@ -238,7 +240,7 @@ class Model:
             )
         if not all(map(_plain_number, start)):
             start = [finite(value, f"{name} in {what}") for name, value in zip(states, start, strict=True)]
-        return np.array(start, dtype=float)
+        return np.array(start, float)
 
     def param_range(self, name: object, span: Any) -> tuple[str, float, float]:
         """A parameter's plain name and the checked ends of a range for it."""

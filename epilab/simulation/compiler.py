@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,16 +26,37 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "nogil": True
 
 
 def _jit(function: F, **options: Any) -> F:
-    options |= _OPTIONS | {"no_cfunc_wrapper": True}
+    options |= _OPTIONS | {"no_cfunc_wrapper": True, "fastmath": {"contract"}}  # fused multiply-add
     return numba.njit(**options)(function) if COMPILED else function
 
 
 def compiled(function: F) -> F:
-    """Compiles `function` on its first call, and keeps the machine code on disk if there is a place."""
+    """Compiles `function` on its first call, and keeps the machine code on disk if there is a place.
+
+    Later calls must pass the same types, with arrays contiguous. They go straight to the machine code,
+    since Numba's look at the types takes as long as a dozen steps.
+    """
+    if not COMPILED:
+        return function
     try:
-        return _jit(function, cache=True)
+        dispatcher: Any = _jit(function, cache=True)
     except RuntimeError:  # no cache directory can be written
-        return _jit(function)
+        dispatcher = _jit(function)
+
+    entry: Callable[..., Any]
+
+    def first_call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    @wraps(function)
+    def direct(*arguments: Any) -> Any:
+        return entry(*arguments)
+
+    entry = first_call
+    vars(direct)["dispatcher"] = dispatcher  # it owns the machine code
+    return cast(F, direct)
 
 
 def helper(function: F) -> F:

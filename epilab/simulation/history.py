@@ -36,14 +36,13 @@ def begin_record(
         record, row = empty_record(len(pieces) + ROOM, len(start)), len(pieces)
         for column, values in zip(record, zip(*pieces, strict=True), strict=True):
             column[:row] = values
-    else:
-        record, row, jumps = empty_record(ROOM, len(start)), 1, []
-        record.starts[0], record.widths[0], record.coefficients[0] = -1e300, math.inf, 0.0
-        record.coefficients[0, 0] = (
-            start if history is None or callable(history) else _state(model, start, history)
-        )
-    record.starts[row], record.coefficients[row, 0] = 0.0, start
-    return record, row, jumps
+        record.starts[row], record.coefficients[row, 0] = 0.0, start
+        return record, row, jumps
+    starts, widths, c = record = empty_record(ROOM, len(start))
+    starts[0], starts[1], widths[0], c[0] = -1e300, 0.0, math.inf, 0.0
+    c[1, 0] = start
+    c[0, 0] = start if history is None or callable(history) else _state(model, start, history)
+    return record, 1, []
 
 
 def _state(model: Model, start: Array, value: Any) -> Array:

@@ -17,20 +17,23 @@ from epilab.simulation.solution import Solution
 from epilab.simulation.stepper import AFTER, FAINT
 from epilab.simulation.switching import Switches
 
+FIRST_SPELL = 500  # steps
+
 
 def integrate(model: Model, problem: Problem) -> Solution:
     """Solves a checked problem."""
     run = Run(model, problem)
-    with np.errstate(all="ignore"), Progress("Simulating") as progress:
-        driver = _Driver(run)
-        while not driver.stopped and driver.proceed():
-            progress.update(f"t = {run.t:.6g} of {problem.t_end:.6g}")
-    _refuse_lost_states(run)
-    starts, widths, coefficients = run.record
-    end = run.row + 1
-    widths[run.row], coefficients[run.row, 1:] = 1.0, 0.0
+    if COMPILED and not run.system.switched:  # most runs end here, sooner than a driver could be set up
+        run.advance(run.stops, FIRST_SPELL)
+        run.spent = run.row - run.first
+        run.pass_stops()
+    stopped = _Driver(run).finish() if run.stops else False
+    least = stepper.close(run.record, run.first, run.row)
+    if least <= 1e-200:
+        _refuse_lost_states(run)
+    (starts, widths, coefficients), end = run.record, run.row + 1
     record = stepper.Record(starts[:end], widths[:end], coefficients[:end])
-    return Solution(model, problem.stop if driver.stopped else None, record, run.first)
+    return Solution(model, problem.stop if stopped else None, record, run.first, least)
 
 
 class _Driver:
@@ -38,7 +41,7 @@ class _Driver:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.switches = Switches(run) if run.system.surfaces or run.problem.stop else None
+        self.switches: Switches | None = None
         self.implicit_h = 0.0  # zero while the explicit method is in use
         self.reviewed = (0, 0.0)  # the budget spent and the time when the method was last chosen
         self.explicit_h = 0.0  # the mean explicit step before that
@@ -50,7 +53,16 @@ class _Driver:
     def stopped(self) -> bool:
         return self.switches is not None and self.switches.stopped
 
-    def proceed(self) -> bool:
+    def finish(self) -> bool:
+        """Goes on to the end. True if the stop condition ended the run."""
+        run = self.run
+        with np.errstate(all="ignore"), Progress("Simulating") as progress:
+            self.switches = Switches(run) if run.system.switched else None
+            while not self.stopped and self._proceed():
+                progress.update(f"t = {run.t:.6g} of {run.problem.t_end:.6g}")
+        return self.stopped
+
+    def _proceed(self) -> bool:
         """Goes on for a spell that is short enough for Ctrl-C to be seen. False at the end."""
         run = self.run
         if self.implicit_h:
@@ -74,8 +86,7 @@ class _Driver:
         stops, tries = run.stops, self.stint
         if self.switches:  # steps beyond a flip are thrown away, so few are taken between two looks
             stops, tries = stops[:1], 128 if COMPILED else 4
-        tries = min(tries, run.room())
-        run.row, run.h = stepper.advance(run.work, run.record, run.row, np.array(stops), run.h, tries)
+        run.advance(stops, tries)
         if not self._flipped(before) and run.h == 0 and not self._hop():
             _refuse_lost_states(run)
             raise _diagnosis(run)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,27 +41,28 @@ class Run:
 
     def __init__(self, model: Model, problem: Problem) -> None:
         self.model, self.problem = model, problem
-        system = self.system = system_of(model, problem.stop)
-        n, s = len(problem.start), len(system.surfaces)
-        delays = model.numeric.delay_values(model.values)
-        positive = [delay for delay in delays if delay > 0]
-        span = max(positive) if positive else 0.0
-        self.record, self.row, jumps = begin_record(model, problem.start, problem.history, span, problem.rtol)
+        start, t_end, history, stop, rtol, atol, max_step, _, _ = problem
+        system = self.system = system_of(model, stop)
+        n, s = len(start), len(system.surfaces)
+        delays = system.equations.numeric.delay_values(model.values)
+        span = max(delays) if delays else 0.0
+        self.record, self.row, jumps = begin_record(model, start, history, span, rtol)
         self.first = self.row
-        self.h = 1e-5 * problem.t_end
+        self.h = 1e-4 * t_end
         self.spent = 0
-        p = np.array(model.values.tolist() + [0.0] * s)
+        p = np.append(model.values, np.zeros(s)) if s else model.values.copy()
         # A steady state allows steps of any length, which could miss what the time itself brings.
-        max_step = problem.max_step or problem.t_end / (1000 if system.smoothly_forced else 1)
+        max_step = max_step or t_end / (1000 if system.smoothly_forced else 1)
         self._function = system.field()
         self.work = Work(
             self._function.fast, p, np.array(delays), np.empty(n * (len(delays) + 1)),
-            np.zeros(len(delays), np.intp), np.empty((7, n + s)), np.zeros(n + s), _floor(problem),
-            system.timed, problem.atol is None, problem.rtol, max_step,
+            np.zeros(len(delays), np.intp), np.empty((7, n + s)), np.zeros(n + s), _floor(start, atol),
+            system.timed, atol is None, rtol, max_step,
         )  # fmt: skip
-        self._echoes = _echoes(positive, problem.t_end + span) if positive else ()
-        self.stops = [problem.t_end]  # the times ahead that no step may cross, in order
-        for time in (0.0, *jumps):
+        self._echoes = _echoes(delays, t_end + span) if span else []
+        #: The times ahead that no step may cross, in order.
+        self.stops = [*self._echoes[: bisect.bisect_left(self._echoes, t_end * (1 - ROUNDING))], t_end]
+        for time in jumps:
             self.note_discontinuity(time)
 
     @property
@@ -87,6 +89,11 @@ class Run:
         reached = bisect.bisect(self.stops, self.t)
         del self.stops[:reached]
         return reached > 0
+
+    def advance(self, stops: list[float], tries: int) -> None:
+        """Tries so many explicit steps, which land on each of the `stops` and end at the last."""
+        tries = min(tries, self.room())
+        self.row, self.h = stepper.advance(self.work, self.record, self.row, np.array(stops), self.h, tries)
 
     def use(self, function: Function) -> None:
         """Changes the right-hand side, as sliding begins or ends."""
@@ -149,26 +156,26 @@ class Run:
         return ConvergenceError(f"The simulation failed at t = {number(self.t)}: {reason}.")
 
 
-def _floor(problem: Problem) -> Array:
+def _floor(start: Array, atol: Array | None) -> Array:
     """The absolute tolerances. A state that starts at zero has no size yet, so it borrows a minute one."""
-    if problem.atol is not None:
-        return np.maximum(problem.atol, TINY)
-    start = problem.start.tolist()
-    if all(start):
-        return np.array([TINY] * len(start))
-    borrowed = max(TINY, 1e-30 * min(map(abs, filter(None, start)), default=1.0))
-    return np.array([TINY if value else borrowed for value in start])
+    if atol is not None:
+        return np.maximum(atol, TINY)
+    values = start.tolist()
+    if all(values):
+        return np.array([TINY] * len(values))
+    borrowed = max(TINY, 1e-30 * min(map(abs, filter(None, values)), default=1.0))
+    return np.array([TINY if value else borrowed for value in values])
 
 
-def _echoes(delays: list[float], span: float) -> set[float]:
-    """Sums of up to five delays. Each delay smooths a jump by one order, until the method cannot see it."""
+def _echoes(delays: list[float], span: float) -> list[float]:
+    """Sums of up to five delays, in order. Each smooths a jump by one order, until no step can see it."""
     if len(delays) == 1:
-        return {k * delays[0] for k in range(1, 6)}
+        return [k * delays[0] for k in range(1, 6)]
     echoes: set[float] = set()
     newest = {0.0}
     for _ in range(5):
-        newest = {echo + delay for echo in newest for delay in delays if echo + delay < span}
+        newest = {echo + delay for echo in newest for delay in delays if echo < echo + delay < span}
         if not newest or (echoes and len(newest) > MOST_ECHOES):  # error control copes with the mild rest
             break
         echoes |= newest
-    return echoes
+    return [b for a, b in pairwise([0.0, *sorted(echoes)]) if b > a * (1 + ROUNDING)]

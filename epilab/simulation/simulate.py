@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ def simulate(
 ) -> Solution:
     """Solves a model from time 0 to `t_end`.
 
-    The method is the adaptive Runge-Kutta pair of Dormand and Prince, of order 5(4), with dense output.
+    The method is the adaptive Runge-Kutta pair of Tsitouras, of order 5(4), with dense output.
     Steps end on switches and on the kinks that delays carry forward. Stiff stretches go to SciPy's
     Radau method. Where both sides of a switch push towards it, the solution slides along it, by
     Filippov's rule.
@@ -119,10 +118,13 @@ def pose(
 
 
 def _positive(value: Any, what: str) -> float:
+    if type(value) in (float, int) and 0 < value < 1e308:  # the usual case, settled quickly
+        return float(value)
     if (number := finite(value, what)) <= 0:
         raise ModelError(f"{what} must be above 0, not {number:g}.")
     return number
 
 
 def _limit(value: Any, what: str) -> float:
-    return value if isinstance(value, float) and value == math.inf else _positive(value, what)
+    """A positive number, which may be infinite."""
+    return float(value) if isinstance(value, float) and value > 0 else _positive(value, what)

@@ -46,6 +46,7 @@ class Solution:
     stop: str | None
     _record: Record
     _first: int  # the record's row for time 0
+    _least: float  # the least value of any state at a later step
 
     @property
     def t(self) -> Array:
@@ -71,16 +72,16 @@ class Solution:
         Before 0 they are the history. A time after the end is an error: nothing is extrapolated.
         """
         try:
-            times = np.array(t, dtype=float, order="C")
+            times = np.array(t, float)
         except (TypeError, ValueError):
             raise ModelError(
                 f'A solution takes times, not {t!r:.60}. For one state, write sol["I"].'
             ) from None
-        starts, n = self._record.starts, len(self.model.states)
+        rows, _, n = self._record.coefficients.shape
         out = np.empty((n, times.size))
-        if not read_many(self._record, len(starts) - 1, times.ravel(), out):
+        if not read_many(self._record, rows - 1, times.ravel(), out):
             raise self._outside(times)
-        return out.reshape((n, *times.shape))
+        return out if times.ndim == 1 else out.reshape((n, *times.shape))
 
     def _outside(self, times: Array) -> ModelError:
         begin, end = self._record.starts[[0, -1]]
@@ -136,10 +137,10 @@ class Solution:
 
 def turning_negative(solution: Solution, rtol: float, atol: Array | None) -> str | None:
     """A sentence on the states that start at zero or above and fall below it by more than their error."""
+    if solution._least >= 0:
+        return None
     starts, widths, coefficients = solution._record
     states = coefficients[solution._first :, 0]
-    if states.min() >= 0:
-        return None
     below = states < -10 * (rtol * np.maximum.accumulate(states.clip(0)) + (FAINT if atol is None else atol))
     found = []
     for i in np.flatnonzero(below.any(axis=0) & (states[0] >= 0)):

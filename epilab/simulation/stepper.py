@@ -1,4 +1,4 @@
-"""The Dormand-Prince 5(4) stepper with dense output, for ordinary and delay equations.
+"""Tsitouras's Runge-Kutta stepper of order 5(4) with dense output, for ordinary and delay equations.
 
 Everything that Numba compiles ahead of a model is in this file, because its cache notices changes to one
 file only. The code uses plain loops and allocates nothing, which keeps the first compilation short.
@@ -15,27 +15,32 @@ import numpy as np
 from epilab.model.numeric import Array
 from epilab.simulation.compiler import call, compiled, helper, inlined
 
-NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+# The coefficients are those of Ch. Tsitouras, Computers & Mathematics with Applications 62 (2011), 770-775.
+NODES = np.array([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1])
 # Row j gives the state at which stage j is evaluated. The last row is the step's result.
 TABLEAU = np.array([
     [0, 0, 0, 0, 0, 0],
-    [1 / 5, 0, 0, 0, 0, 0],
-    [3 / 40, 9 / 40, 0, 0, 0, 0],
-    [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    [0.161, 0, 0, 0, 0, 0],
+    [-0.008480655492356989, 0.335480655492357, 0, 0, 0, 0],
+    [2.8971530571054935, -6.359448489975075, 4.3622954328695815, 0, 0, 0],
+    [5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525, 0, 0],
+    [5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.028269050394068383, 0],
+    [0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774],
 ])  # fmt: skip
-ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+ERROR = np.array([
+    0.0017800110522257773, 0.0008164344596567463, -0.007880878010261994, 0.1447110071732629,
+    -0.5823571654525552, 0.45808210592918686, -1 / 66,
+])  # fmt: skip
 # The weights of the dense output's fourth power. Values and slopes at the two ends fix the others.
 QUARTIC = np.array([
-    -12715105075 / 11282082432, 0, 87487479700 / 32700410799, -10690763975 / 1880347072,
-    701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423,
+    -1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
+    -34.87065786149661, 2.5,
 ])  # fmt: skip
 # From five equally spaced values of a quartic, its Bernstein coefficients. It never falls below the least.
 BERNSTEIN = np.linalg.inv(
     [[math.comb(4, k) * s**k * (1 - s) ** (4 - k) for k in range(5)] for s in np.arange(5) / 4]
 )
+SCATTER = np.sin(1.0 + np.arange(256))  # numbers between -1 and 1 that stand in for rounding errors
 
 TINY = 1e-300  # relative accuracy ends here, just above underflow
 FAINT = 1e-290  # a state below this is as good as lost
@@ -115,7 +120,7 @@ def read_many(record: Record, last: int, times: Array, out: Array) -> bool:
             end += 1
         for i in range(c.shape[2]):
             c0, c1, c2, c3, c4 = c[row, 0, i], c[row, 1, i], c[row, 2, i], c[row, 3, i], c[row, 4, i]
-            for j in range(first, end):
+            for j in range(np.uintp(first), np.uintp(end)):  # unsigned, so that several run at once
                 s = (times[j] - start) / width
                 out[i, j] = c0 + s * (c1 + s * (c2 + s * (c3 + s * c4)))
         first = end
@@ -148,7 +153,7 @@ def restart(work: Work, record: Record, row: int) -> None:
         x[i] = record.coefficients[row, 0, i]
     evaluate(work, record, row - 1, t, AFTER, work.stages[0])
     for i in range(len(x)):
-        x[i] *= 1 + ROUNDING * math.sin(1.0 + i + row)
+        x[i] *= 1 + ROUNDING * SCATTER[(i + row) % len(SCATTER)]
     call(work.rhs, t * (1 + ROUNDING), x, work.p, work.noise)
     for i in range(len(work.noise)):
         change = abs(work.noise[i] - work.stages[0, i])
@@ -253,7 +258,9 @@ def advance(work: Work, record: Record, row: int, stops: Array, h: float, tries:
         error = take_step(work, record, row, step, shortest_delay)
         if step < SHORTEST * t and error < math.inf:  # a sliver between two stops, too short to matter
             error = 0.0
-        factor = min(1.0 if rejected else 5.0, max(0.2, 0.9 * (error + TINY) ** -0.2))
+        factor = max(0.2, 0.85 * (error + TINY) ** -0.2)
+        if factor > 1:  # an estimate can be small by chance, so steps grow more warily than they shrink
+            factor = 1.0 if rejected else min(5.0, math.sqrt(factor))
         rejected = error > 1
         h = max(h, step * factor) if t_new == t_stop and not rejected else step * factor
         if not rejected:
@@ -264,6 +271,18 @@ def advance(work: Work, record: Record, row: int, stops: Array, h: float, tries:
                 if work.relative and work.rtol * abs(record.coefficients[row, 0, i]) > work.floor[i]:
                     work.floor[i] = TINY
     return row, h
+
+
+@compiled
+def close(record: Record, first: int, row: int) -> float:
+    """Ends the record at its open row. Returns the least value of any state after the row `first`."""
+    c, least = record.coefficients, math.inf
+    record.widths[row] = 1.0
+    for i in range(c.shape[2]):
+        c[row, 1, i] = c[row, 2, i] = c[row, 3, i] = c[row, 4, i] = 0.0
+        for later in range(first + 1, row + 1):
+            least = min(least, c[later, 0, i])
+    return least
 
 
 @compiled

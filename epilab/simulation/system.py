@@ -91,6 +91,7 @@ class System:
         own = dict(finder.switches)
         stop = finder.flagged(stop)
         self.surfaces = self._group((finder.switches | own).values(), list(own.values()))
+        self.switched = bool(self.surfaces) or stop is not sp.false
         self.timed = sum(equations.time in surface.variables for surface in self.surfaces)
         self.smoothly_forced = equations.time in variables_of(self._rhs)
         #: The function of each surface, and then 1 if the stop condition holds.

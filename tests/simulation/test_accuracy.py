@@ -1,5 +1,6 @@
 """Solutions against closed forms, reference values and SciPy."""
 
+import itertools
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import lambertw
 from scipy.stats import poisson
 
 import epilab as el
+from epilab.simulation import stepper
 from tests.reference import PAPERS, paper_model
 
 LINEAR = el.Model("x' = -a x(t - tau)", {"a": 1, "tau": 1})
@@ -198,3 +200,25 @@ def test_random_delay_models_agree_with_the_method_of_steps_in_scipy():
         assert_allclose(
             el.simulate(model.with_params(a=a, b=b, tau=tau), start, 8 * tau).y[:, -1], state, rtol=2e-7
         )
+
+
+def test_the_coefficients_meet_the_order_conditions():
+    """Butcher's conditions, one for each rooted tree: order 5 at a step's end, and 4 inside it."""
+    A, q, eps = np.column_stack([stepper.TABLEAU, np.zeros(7)]), stepper.QUARTIC, np.finfo(float).eps
+    # A tree's order, its density, the weight of each stage, and that weight if nothing cancelled.
+    trees = [(1, 1, np.ones(7), np.ones(7))]
+    for order in range(2, 6):  # every tree is a smaller one with another joined to its root
+        trees += [
+            (order, order * g / m * h, u * (A @ v), size * (abs(A) @ other))
+            for (m, g, u, size), (n, h, v, other) in itertools.product(trees, repeat=2)
+            if m + n == order
+        ]
+    first, last, b = np.eye(7)[0], np.eye(7)[6], A[6]
+    dense = [first, 3 * b - 2 * first - last + q, first + last - 2 * b - 2 * q, q]
+    assert (abs(A.sum(axis=1) - stepper.NODES) <= eps * abs(A).sum(axis=1)).all()
+    for order, density, weights, size in trees:
+        wanted = [(b, 1)]
+        if order < 5:
+            wanted += [(stepper.ERROR, 0), *((row, power == order) for power, row in enumerate(dense, 1))]
+        for row, value in wanted:
+            assert abs(row @ weights - value / density) <= 4 * eps * abs(row) @ size
