@@ -58,19 +58,15 @@ class Equilibrium:
         """The linear equation that small disturbances obey."""
         return linearise(self.model, self.state, self.piece)
 
-    @cached_property
-    def _noise(self) -> float:
-        """The size below which a root is rounding error."""
-        numeric = self.model.numeric
-        rates = numeric.rate_sizes(numeric.steady(self.state), self.model.values, self.piece)
-        return 1e-13 * float(
-            max(rates.max(), spectral_radius(np.abs(self.linearisation.matrices).sum(axis=0)))
-        )
-
     def _tidied(self, roots: Complex) -> Complex:
         """`roots` with real parts that are rounding error set to zero."""
-        on_axis = np.abs(roots.real) <= self._noise + 1e-11 * np.abs(roots)
-        return read_only(np.where(np.abs(roots) <= self._noise, 0, roots - roots.real * on_axis))
+        numeric, links = self.model.numeric, abs(self.linearisation.matrices)
+        rate = max(numeric.rate_sizes(numeric.steady(self.state), self.model.values, self.piece).tolist())
+        clearance = abs(roots.real) - 1e-11 * abs(roots)
+        if min(clearance.tolist(), default=np.inf) > 1e-13 * (rate + links.sum()):  # which exceeds the noise
+            return read_only(roots)
+        noise = 1e-13 * max(rate, float(spectral_radius(links.sum(axis=0))))
+        return read_only(np.where(abs(roots) <= noise, 0, roots - roots.real * (clearance <= noise)))
 
     @cached_property
     def roots(self) -> Complex:
@@ -180,8 +176,9 @@ def require_equilibrium(eq: Any, task: str) -> Equilibrium:
 def roots(eq: Equilibrium, right_of: float | None = None) -> Complex:
     """All characteristic roots to the right of a vertical line, with multiplicity, rightmost first.
 
-    Chebyshev collocation, sized from a bound on where such roots can lie, finds them, and Newton's
-    method polishes them.
+    Where a single delayed term closes the loop, a formula counts the roots and Newton's method finds that
+    many. Otherwise Chebyshev collocation, sized from a bound on where such roots can lie, finds them, and
+    Newton's method polishes them.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from epilab.errors import ConvergenceError
 from epilab.model.model import Model
 from epilab.model.numeric import Array, Piece
-from epilab.stability import collocation
+from epilab.stability import collocation, quasipolynomial
 from epilab.stability.collocation import Complex, spectral_radius
 
 
@@ -58,21 +58,21 @@ class Linearisation:
     def _blocks(self) -> tuple[Complex, list[tuple[Array, Array]]]:
         """The roots of the groups of states whose loops have no delay, and the equations of the others."""
         self.require_finite()
-        late = self.delays > 0
-        if not late.any():
-            return np.linalg.eigvals(self.matrices.sum(axis=0)).astype(complex), []
-        merged = np.concatenate(
-            [[self.matrices[0] + self.matrices[1:][~late].sum(axis=0)], self.matrices[1:][late]]
-        )
-        plain, delayed = [np.empty(0, complex)], []
-        for group in feedback_groups(merged):
-            block = merged[:, group[:, None], group]
-            used = block[1:].any(axis=(1, 2))
-            if used.any():
-                delayed.append((balanced(block[np.append(True, used)]), self.delays[late][used]))
+        matrices, delays = self.matrices, self.delays
+        if not any(lags := delays.tolist()):
+            return np.linalg.eigvals(matrices.sum(axis=0)).astype(complex), []
+        if not all(lags):
+            late = delays > 0
+            matrices = np.concatenate([[matrices[0] + matrices[1:][~late].sum(axis=0)], matrices[1:][late]])
+            delays = delays[late]
+        plain, delayed = [], []
+        for places, used in _layout((matrices != 0).tobytes(), matrices.shape[1]):
+            block = matrices.take(places)
+            if used.size:
+                delayed.append((block, delays[used]))
             else:
-                plain.append(np.linalg.eigvals(block[0]).astype(complex))
-        return np.concatenate(plain), delayed
+                plain += (block[0, 0] if block.size == 1 else np.linalg.eigvals(block[0])).tolist()
+        return np.array(plain, complex), delayed
 
     @property
     def has_delay(self) -> bool:
@@ -82,15 +82,18 @@ class Linearisation:
     def roots(self, right_of: float) -> Complex:
         """All roots with real part above `right_of`, with multiplicity, rightmost first."""
         plain, delayed = self._blocks
-        found = [collocation.roots_right_of(matrices, delays, right_of) for matrices, delays in delayed]
-        roots = np.concatenate([plain[plain.real > right_of], *found])
-        return roots[np.lexsort((-roots.imag, -np.abs(roots.imag), -roots.real))]
+        roots = [root for root in plain.tolist() if root.real > right_of]
+        for matrices, delays in delayed:
+            roots += _delayed_roots(matrices, delays, right_of)
+        roots.sort(key=lambda root: (root.real, abs(root.imag), root.imag), reverse=True)
+        return np.array(roots, complex)
 
     def leading(self, count: int = 4) -> Complex:
         """All the roots of an ODE. With delays, the unstable roots and up to about `count` more, no gaps."""
         plain, delayed = self._blocks
         if not delayed:
             return self.roots(-np.inf)
+        delayed = [(balanced(matrices), delays) for matrices, delays in delayed]
         longest = max(delays.max() for _, delays in delayed)
         reach = max(float(spectral_radius(np.abs(matrices).sum(axis=0))) for matrices, _ in delayed)
         farthest = -100 * float(np.abs(plain).max(initial=reach))  # beyond: roots of a negligible delay
@@ -112,6 +115,12 @@ class Linearisation:
             line -= max(0.2 / longest, -0.2 * line)
             roots = self.roots(line)
         return roots
+
+
+def _delayed_roots(matrices: Array, delays: Array, line: float) -> list[complex]:
+    """The roots of one group of states, by the quick method where that is sure of them."""
+    found = quasipolynomial.roots_right_of(matrices, delays.item(), float(line)) if len(delays) == 1 else None
+    return collocation.roots_right_of(balanced(matrices), delays, line).tolist() if found is None else found
 
 
 def _rough_roots(matrices: Array, delays: Array, count: int) -> tuple[Complex, float]:
@@ -145,6 +154,17 @@ def _groups(pattern: bytes, n: int) -> list[NDArray[np.intp]]:
 
     count, labels = connected_components(np.frombuffer(pattern, bool).reshape(n, n), connection="strong")
     return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+@lru_cache(maxsize=64)
+def _layout(pattern: bytes, n: int) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """For each group of states, the flat places of its entries, and the delays that act within it."""
+    present = np.frombuffer(pattern, bool).reshape(-1, n, n)
+    places, layout = np.arange(present.size).reshape(present.shape), []
+    for group in feedback_groups(present):
+        used = np.flatnonzero(present[1:, group[:, None], group].any(axis=(1, 2)))
+        layout.append((places[np.ix_(np.append(0, used + 1), group, group)], used))
+    return layout
 
 
 def balanced(matrices: Array) -> Array:

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import lambertw
 
 import epilab as el
+from epilab.stability import collocation, quasipolynomial
 from epilab.stability.spectrum import Linearisation
 from tests.reference import NEURONS, PAPERS, paper_model
 
@@ -79,6 +80,55 @@ def test_the_count_agrees_with_the_argument_principle_in_any_units(seed):
     scales = 10.0 ** rng.uniform(-4, 4, n)
     rescaled = Linearisation(365 * matrices * scales / scales[:, None], linear.delays / 365)
     assert rescaled.roots(-0.3 * 365) / 365 == pytest.approx(roots, rel=1e-9, abs=1e-12)
+
+
+def one_delayed_term(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, 7)
+    now = rng.normal(size=(n, n)) - np.diag(rng.choice([0, 0, 40], n))
+    return (
+        np.array([now, np.outer(*rng.normal(size=(2, n)))]),
+        rng.uniform(0.1, 8),
+        rng.choice([-0.3, 0, 0.1]),
+    )
+
+
+def test_counting_agrees_with_collocation():
+    answered = 0
+    for matrices, delay, line in map(one_delayed_term, range(150)):
+        if (found := quasipolynomial.roots_right_of(matrices, delay, line)) is not None:
+            expected = collocation.roots_right_of(matrices, np.array([delay]), line)
+            assert np.sort_complex(found) == pytest.approx(np.sort_complex(expected), rel=1e-11)
+            answered += 1
+    assert answered >= 145
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_counting_agrees_with_the_argument_principle(seed):
+    matrices, delay, line = one_delayed_term(seed)
+    found = quasipolynomial.roots_right_of(matrices, delay, line)
+    assert len(found) == winding_count(Linearisation(matrices, np.array([delay])), line)
+
+
+@pytest.mark.parametrize(
+    ("now", "past", "line"),
+    [
+        ([[0]], [[-np.pi / 2]], 0),  # a pair on the line
+        ([[-1]], [[1]], 0),  # a real root on the line
+        ([[0]], [[-1 / np.e]], -2),  # a double root
+        ([[0, 1], [1, 0]], [[-1, 0], [0, -2]], -1),  # two delayed terms
+        ([[-1e200, 1], [1, -1e-200]], [[0, 0], [0, 1]], -1),
+        ([[0]], [[-1]], -np.inf),
+    ],
+)
+def test_counting_gives_no_answer_when_in_doubt(now, past, line):
+    assert quasipolynomial.roots_right_of(np.array([now, past], float), 1.0, line) is None
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-6, 1e-9, 1e-12])
+def test_a_line_just_beside_a_root(gap):
+    eq, second = origin("x' = -x(t - 1)"), lambertw(-1, 1).real
+    assert [len(el.roots(eq, right_of=second + side * gap)) for side in (1, -1)] == [2, 4]
 
 
 def test_multiple_roots_are_repeated():
