@@ -36,8 +36,13 @@ function caption({ caption: whose, series }) {
 // Parsing and layout cost as much as solving, so whatever has not changed is left alone.
 const contents = new WeakMap();
 function fill(element, html) {
-  if (contents.get(element) !== html) element.innerHTML = html;
+  const before = contents.get(element);
+  if (before === html) return;
   contents.set(element, html);
+  const at = html.indexOf(' d="') + 4; // a curve can keep its elements and take new points
+  if (at > 4 && before?.startsWith(html.slice(0, at)))
+    element.querySelector("path").setAttribute("d", html.slice(at, html.indexOf('"', at)));
+  else element.innerHTML = html;
 }
 
 function bringToLife(root, system, data) {

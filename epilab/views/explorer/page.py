@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epilab.simulation import stepper
 from epilab.stability.balance import invariants
 from epilab.stability.conserved import conserved_totals
 from epilab.stability.scaling import state_scales
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from epilab.views.explorer.explorer import Explorer
 
 SCRIPTS = ("draw.js", "solver.js", "roots.js", "equilibria.js", "frame.js", "page.js")
+TABLES = ("NODES", "TABLEAU", "ERROR", "QUARTIC")
 
 
 def page_html(explorer: Explorer) -> str:
@@ -40,7 +42,10 @@ def page_html(explorer: Explorer) -> str:
         hint = markup.hint(bool(starts))
         starts = f'<div class="ex-starts">{hint}{starts}<span class="ex-click"><input></span></div>'
     panels = "".join(markup.panel_html(_pruned(panel, view.diagrams), frame) for panel in view.panels)
-    code = "\n".join(map(markup.asset, SCRIPTS))
+    tables = [
+        f"const {name} = Float64Array.from({getattr(stepper, name).ravel().tolist()});" for name in TABLES
+    ]
+    code = "\n".join([*tables, *map(markup.asset, SCRIPTS)])
     system = system_source(view.scene, view.reproduction)
     call = f"bringToLife(document.currentScript.parentElement, {system}, {_data(explorer)});"
     return (

@@ -2,39 +2,49 @@
 // checks that none was missed. A complex number is [real, imaginary]. A linearisation is
 // {n, matrices, delays}, with each matrix flat and by rows, and delays[0] = 0.
 
-const modulus = ([a, b]) => Math.hypot(a, b);
+// Math.hypot is slow, and needed only where the squares leave the range of floating point.
+function hypot(a, b) {
+  const square = a * a + b * b;
+  return square > 1e-300 && square < 1e300 ? Math.sqrt(square) : Math.hypot(a, b);
+}
 
-function inverse([a, b]) {
-  const size = Math.hypot(a, b);
+const modulus = (z) => hypot(z[0], z[1]);
+
+function inverse(a, b) {
+  const size = hypot(a, b);
   return [a / size / size, -b / size / size];
 }
 
 // The argument of det Delta(z) and its logarithmic derivative, or null exactly at a root.
 // Gaussian elimination carries each entry's derivative along with it.
-function determinant({ n, matrices, delays, work }, [x, y]) {
-  const [re, im, dre, dim] = work.map((part) => part.fill(0));
-  matrices.forEach((matrix, k) => {
+function determinant({ n, matrices, delays, work }, x, y) {
+  const { re, im, dre, dim } = work;
+  for (let i = 0; i < n * n; i++) ((re[i] = -matrices[0][i]), (im[i] = dre[i] = dim[i] = 0));
+  for (let k = 1; k < delays.length; k++) {
     const tau = delays[k],
       size = Math.exp(-x * tau);
     const c = size * Math.cos(y * tau),
       s = -size * Math.sin(y * tau);
     for (let i = 0; i < n * n; i++) {
-      const a = matrix[i];
+      const a = matrices[k][i];
       if (a) ((re[i] -= a * c), (im[i] -= a * s), (dre[i] += tau * a * c), (dim[i] += tau * a * s));
     }
-  });
+  }
   for (let i = 0; i < n * n; i += n + 1) ((re[i] += x), (im[i] += y), (dre[i] += 1));
   let angle = 0,
     u = 0,
     v = 0;
   for (let j = 0; j < n; j++) {
-    const weight = (i) => Math.abs(re[i * n + j]) + Math.abs(im[i * n + j]);
-    let best = j;
-    for (let i = j + 1; i < n; i++) if (weight(i) > weight(best)) best = i;
-    if (weight(best) === 0) return null;
+    let best = j,
+      most = 0;
+    for (let i = j; i < n; i++) {
+      const weight = Math.abs(re[i * n + j]) + Math.abs(im[i * n + j]);
+      if (!(weight <= most)) ((best = i), (most = weight));
+    }
+    if (most === 0) return null;
     if (best !== j) {
       angle += Math.PI;
-      for (const part of work) {
+      for (const part of [re, im, dre, dim]) {
         for (let c = j; c < n; c++) {
           const kept = part[j * n + c];
           ((part[j * n + c] = part[best * n + c]), (part[best * n + c] = kept));
@@ -42,7 +52,7 @@ function determinant({ n, matrices, delays, work }, [x, y]) {
       }
     }
     const d = j * n + j,
-      [a, b] = inverse([re[d], im[d]]);
+      [a, b] = inverse(re[d], im[d]);
     const lr = dre[d] * a - dim[d] * b,
       li = dre[d] * b + dim[d] * a;
     ((angle += Math.atan2(im[d], re[d])), (u += lr), (v += li));
@@ -91,7 +101,7 @@ function countRoots(linear, left) {
   const longest = Math.max(...linear.delays);
   if (!(far * longest < 3000)) return NaN;
   let z = [far, 0],
-    here = determinant(linear, z),
+    here = determinant(linear, far, 0),
     winding = 0,
     budget = 20000;
   for (const [axis, goal, stride] of [
@@ -104,11 +114,12 @@ function countRoots(linear, left) {
       const gap = goal - z[axis],
         next = [...z];
       next[axis] = h < Math.abs(gap) ? z[axis] + h * Math.sign(gap) : goal;
-      const there = determinant(linear, next);
+      const there = determinant(linear, next[0], next[1]);
       if (!there || budget-- === 0) return NaN;
-      const [before, after] = [here, there].map(({ slope }) => slope[1 - axis] * (next[axis] - z[axis]));
-      const turn = Math.atan2(Math.sin(there.angle - here.angle), Math.cos(there.angle - here.angle));
-      if (Math.abs(turn - (before + after) / 2) < 0.3) ((winding += turn), (z = next), (here = there));
+      const expected = ((here.slope[1 - axis] + there.slope[1 - axis]) / 2) * (next[axis] - z[axis]);
+      const change = there.angle - here.angle,
+        turn = change - 2 * Math.PI * Math.round(change / (2 * Math.PI));
+      if (Math.abs(turn - expected) < 0.3) ((winding += turn), (z = next), (here = there));
       else h /= 6;
     }
   }
@@ -118,8 +129,8 @@ function countRoots(linear, left) {
 // Newton's method on the determinant divided by the roots already found (Maehly's deflation).
 function newtonRoot(linear, found, [x, y], scale, patience) {
   let step = Infinity;
-  for (let round = 0; round < patience && step > 1e-14 * (1e-2 * scale + Math.hypot(x, y)); round++) {
-    const value = determinant(linear, [x, y]);
+  for (let round = 0; round < patience && step > 1e-14 * (1e-2 * scale + hypot(x, y)); round++) {
+    const value = determinant(linear, x, y);
     if (!value) {
       step = 0;
       break;
@@ -131,10 +142,10 @@ function newtonRoot(linear, found, [x, y], scale, patience) {
         square = a * a + b * b;
       if (square) ((u -= a / square), (v += b / square));
     }
-    const [dx, dy] = inverse([u, v]);
-    ((x -= dx), (y -= dy), (step = Math.hypot(dx, dy)));
+    const [dx, dy] = inverse(u, v);
+    ((x -= dx), (y -= dy), (step = hypot(dx, dy)));
   }
-  if (!(step <= 1e-7 * (scale + Math.hypot(x, y)))) return null; // rounding keeps a multiple root from settling any further
+  if (!(step <= 1e-7 * (scale + hypot(x, y)))) return null; // rounding keeps a multiple root from settling any further
   return [x, Math.abs(y) < 1e-6 * Math.abs(x) + 1e-9 * scale ? 0 : Math.abs(y)];
 }
 
@@ -148,7 +159,8 @@ const addRoot = (linear, found, ...search) => keep(found, newtonRoot(linear, fou
 const rightmostFirst = (a, b) => b[0] - a[0] || b[1] - a[1];
 
 function linearisation(n, matrices, delays) {
-  return { n, matrices, delays, work: [0, 1, 2, 3].map(() => new Float64Array(n * n)) };
+  const room = () => new Float64Array(n * n);
+  return { n, matrices, delays, work: { re: room(), im: room(), dre: room(), dim: room() } };
 }
 
 // All the eigenvalues of a flat matrix, or null if the search fails.
@@ -187,7 +199,7 @@ function leadingRoots(linear, wanted) {
     upper = (roots) => (roots ?? []).filter(([, y]) => y >= 0);
   const addNew = (seed) => {
     const root = newtonRoot(linear, [], seed, scale, 40);
-    const same = ([x, y]) => Math.hypot(x - root[0], y - root[1]) < 1e-6 * (scale + modulus(root));
+    const same = ([x, y]) => hypot(x - root[0], y - root[1]) < 1e-6 * (scale + modulus(root));
     if (root && !found.some(same)) keep(found, root);
   };
   for (const [x, y] of upper(near)) addRoot(linear, found, [x + nudge, y + nudge], scale, 60);
@@ -200,7 +212,7 @@ function leadingRoots(linear, wanted) {
   for (const reach of [wanted + 2, 4 * wanted, Math.min(600, 8 * wanted + (scale * longest) / 2)]) {
     for (; k < reach; k++) {
       const y = (2.5 * k + 0.6) / longest;
-      while (left * longest > -60 && !(determinant(linear, [left, y])?.slope[0] < -0.7 * longest))
+      while (left * longest > -60 && !(determinant(linear, left, y)?.slope[0] < -0.7 * longest))
         left -= 0.7 / longest;
       addNew([left, y]);
       if (k >= wanted + 2)

@@ -1,26 +1,7 @@
-// Dormand-Prince 5(4) with dense output and the method of steps. `system` holds the functions that
-// generate.py prints; each takes (x, p, s, t): the states now and at each delay, parameters, flags, time.
+// The Runge-Kutta method of stepper.py, whose NODES, TABLEAU, ERROR and QUARTIC page.py writes above this,
+// with dense output and the method of steps. `system` holds the functions that generate.py prints; each
+// takes (x, p, s, t): the states now and at each delay, parameters, flags, time.
 
-const NODES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
-const STAGES = [
-  [],
-  [1 / 5],
-  [3 / 40, 9 / 40],
-  [44 / 45, -56 / 15, 32 / 9],
-  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-  [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-];
-const ERROR = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
-const DENSE = [
-  -12715105075 / 11282082432,
-  0,
-  87487479700 / 32700410799,
-  -10690763975 / 1880347072,
-  701980252875 / 199316789632,
-  -1453857185 / 822651844,
-  69997945 / 29380423,
-];
 const TOLERANCE = 1e-8,
   MOST_STEPS = 60000;
 
@@ -57,12 +38,21 @@ function interpolate(step, t, out, offset) {
 }
 
 class Run {
+  t = 0;
+  steps = [];
+  first = null; // the slope at the start of the next step, if it is known
+  sliding = -1;
+  stalls = 0;
+  stopped = false;
+  lastRead = 0;
+
   constructor(system, p, start, tEnd) {
-    Object.assign(this, { system, p, start, tEnd, n: start.length, t: 0, y: start, steps: [] });
-    Object.assign(this, { first: null, sliding: -1, stalls: 0, stopped: false, lastRead: 0 });
+    Object.assign(this, { system, p, start, tEnd, n: start.length, y: start });
     this.delays = system.delays([], p);
     this.shortest = Math.min(...this.delays.filter((tau) => tau > 0));
     this.x = Array(this.n * (this.delays.length + 1)).fill(0);
+    this.k = new Float64Array(7 * this.n); // the slopes at the stages
+    this.allowed = new Float64Array(this.n); // the error that the latest attempt may have
     this.floor = start.map(() => 1e-300);
     this.breaks = [tEnd];
     this.addBreaks(0, 4);
@@ -151,37 +141,38 @@ class Run {
 
   // The error is relative to each state's own size, so that deep troughs keep their timing.
   attempt(h) {
-    const { t, y, n } = this,
-      k = [this.first ?? this.slope(t, y)],
-      c = Array(5 * n),
-      end = Array(n);
-    for (let s = 1; s < 7; s++) {
-      const row = STAGES[s];
+    const { t, y, n, k, allowed } = this,
+      c = [],
+      end = y.slice();
+    let last = this.first ?? this.slope(t, y);
+    for (let s = 0; s < 7; s++) {
       for (let i = 0; i < n; i++) {
         let sum = 0;
-        for (let j = 0; j < s; j++) sum += row[j] * k[j][i];
+        for (let j = 0; j < s; j++) sum += TABLEAU[6 * s + j] * k[j * n + i];
         end[i] = y[i] + h * sum;
       }
-      k.push(this.slope(t + NODES[s] * h, end));
+      if (s > 0) last = this.slope(t + NODES[s] * h, end);
+      for (let i = 0; i < n; i++) k[s * n + i] = last[i];
     }
-    const terms = this.system.sizes(this.x, this.p, this.flags, t + h),
-      allowed = Array(n);
+    const terms = this.system.sizes(this.x, this.p, this.flags, t + h);
     let error = 0;
     for (let i = 0; i < n; i++) {
       let estimate = 0,
         dense = 0;
-      for (let j = 0; j < 7; j++) ((estimate += ERROR[j] * k[j][i]), (dense += DENSE[j] * k[j][i]));
+      for (let j = 0; j < 7; j++) {
+        estimate += ERROR[j] * k[j * n + i];
+        dense += QUARTIC[j] * k[j * n + i];
+      }
       const rise = end[i] - y[i],
-        bend = h * k[0][i] - rise;
-      ((c[5 * i] = y[i]), (c[5 * i + 1] = rise), (c[5 * i + 2] = bend));
-      ((c[5 * i + 3] = rise - h * k[6][i] - bend), (c[5 * i + 4] = h * dense));
+        bend = h * k[i] - rise;
+      c.push(y[i], rise, bend, rise - h * last[i] - bend, h * dense);
       const size = Math.max(Math.abs(y[i]), Math.abs(end[i]));
       allowed[i] = TOLERANCE * size + this.floor[i] + 1e-15 * h * (terms[i] || 0);
       // A state that leaves zero like a high power of t has no relative accuracy in its first step.
       const excused = y[i] === 0 && h < 1e-8 * this.tEnd && Number.isFinite(size);
       if (!excused) error = Math.max(error, Math.abs(h * estimate) / allowed[i]);
     }
-    return { t, h, c, end, last: k[6], error, allowed };
+    return { t, h, c, end, last, error };
   }
 
   // A step longer than a delay reads its own interpolant, so it is repeated until that settles.
@@ -194,7 +185,7 @@ class Run {
       this.steps.push(previous);
       step = this.attempt(h);
       this.steps.pop();
-      if (step.end.every((v, i) => Math.abs(v - previous.end[i]) <= step.allowed[i] / 2)) break;
+      if (step.end.every((v, i) => Math.abs(v - previous.end[i]) <= this.allowed[i] / 2)) break;
     }
     return step;
   }
@@ -254,7 +245,7 @@ class Run {
       const room = breaks.at(-1) - this.t,
         size = room < 1.0001 * h ? room : h,
         step = this.tryStep(size);
-      const factor = Math.min(6, Math.max(0.2, 0.9 * step.error ** -0.2)) || 0.2;
+      const factor = Math.min(6, Math.max(0.2, 0.85 * step.error ** -0.2)) || 0.2;
       if (!(step.error <= 1)) {
         h = size * factor;
         if (h < 1e-14 * this.t + 1e-30 * tEnd) return this.diagnosis(true);
@@ -290,7 +281,7 @@ class Run {
     const steps = this.steps.filter((step) => step.t < end),
       times = [];
     const stride = Math.ceil(steps.length / 4000),
-      each = steps.length > 1500 ? 1 : 3;
+      each = Math.min(3, Math.ceil(1000 / steps.length));
     for (let k = 0; k < steps.length; k += stride) {
       const from = steps[k].t,
         to = steps[k + stride]?.t ?? end;
