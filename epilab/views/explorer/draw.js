@@ -9,12 +9,11 @@ function figure(value, digits = 4) {
     .toExponential(digits - 1)
     .split("e")
     .map(Number);
+  if (power >= -4 && power < 5) return String(Number(`${mantissa}e${power}`)).replace("-", "−");
   const raised = String(power)
     .replace("-", "⁻")
     .replace(/\d/g, (digit) => SUPERSCRIPT[digit]);
-  const plain = power >= -4 && power < 5;
-  const text = plain ? String(Number(`${mantissa}e${power}`)) : `${mantissa}×10${raised}`;
-  return text.replace(/^(-?)1×/, "$1").replace("-", "−");
+  return `${mantissa}×10${raised}`.replace(/^(-?)1×/, "$1").replace("-", "−");
 }
 
 function roundStep(least) {

@@ -8,20 +8,23 @@ const spread = (k, i) => ((k + 1) * Math.sqrt(PRIMES[i % 14] * (1 + Math.floor(i
 
 // Gauss-Jordan elimination on the first n columns, in place. Gives each column's pivot row, or null.
 function eliminate(rows, n, tolerance) {
-  const free = [...rows];
-  return range(n).map((j) => {
-    let best = 0;
-    free.forEach((row, i) => (best = Math.abs(row[j]) > Math.abs(free[best][j]) ? i : best));
-    if (!(Math.abs(free[best]?.[j]) > tolerance)) return null;
-    const [pivot] = free.splice(best, 1),
-      lead = pivot[j];
+  const pivots = [];
+  for (let j = 0; j < n; j++) {
+    let pivot = null,
+      most = tolerance;
+    for (const row of rows) {
+      if (Math.abs(row[j]) > most && !pivots.includes(row)) ((pivot = row), (most = Math.abs(row[j])));
+    }
+    pivots.push(pivot);
+    if (!pivot) continue;
+    const lead = pivot[j];
     for (let c = 0; c < pivot.length; c++) pivot[c] /= lead;
     for (const row of rows) {
       const factor = row === pivot ? 0 : row[j];
       if (factor) for (let c = 0; c < row.length; c++) row[c] -= factor * pivot[c];
     }
-    return pivot;
-  });
+  }
+  return pivots;
 }
 
 // Solves rows of [coefficients, right side], leaving at zero any unknown that they do not fix.
@@ -93,31 +96,26 @@ class Balance {
 
   // The rows [Jacobian, residual], with each state in its own unit, and how far x is from solving them.
   rows(x, units) {
-    const { n, delays } = this,
+    const { system, p, n, delays } = this,
       flags = this.flags(x),
-      flat = this.call("jacobians", x, flags);
-    const slopes = (i, weight) =>
-      x.map((_, j) => {
-        let sum = 0;
-        for (let k = 0; k < delays.length; k++) sum += weight(k) * flat[(k * n + i) * n + j];
-        return Number.isFinite(sum) ? sum : 0;
-      });
-    const sizes = this.call("sizes", x, flags);
-    const rows = this.call("f", x, flags).map((v, i) => [...slopes(i, () => 1), v]);
+      all = this.steady(x);
+    const flat = system.jacobians(all, p, flags, 0),
+      sizes = system.sizes(all, p, flags, 0),
+      f = system.f(all, p, flags, 0);
+    // The derivative of rate i in state j, summed over the delays. If `late`, each is weighted by its delay.
+    const slope = (i, j, late) => {
+      let sum = 0;
+      for (let k = 0; k < delays.length; k++) sum += (late ? delays[k] : 1) * flat[(k * n + i) * n + j];
+      return Number.isFinite(sum) ? sum : 0;
+    };
+    const rows = [];
+    for (let i = 0; i < n; i++) {
+      const row = (rows[i] = []);
+      for (let j = 0; j <= n; j++) row.push(j < n ? slope(i, j, false) : f[i]);
+    }
     this.weights.forEach((w, k) => {
-      const late = w.map((_, i) => slopes(i, (delay) => delays[delay]));
-      const excess = dot(w, x) + dot(w, this.call("transit", x, flags)) - this.totals[k];
-      rows.push([
-        ...w.map(
-          (v, j) =>
-            v +
-            dot(
-              w,
-              late.map((row) => row[j]),
-            ),
-        ),
-        excess,
-      ]);
+      const excess = dot(w, x) + dot(w, system.transit(all, p, flags, 0)) - this.totals[k];
+      rows.push([...w.map((v, j) => w.reduce((sum, u, i) => sum + u * slope(i, j, true), v)), excess]);
     });
     let imbalance = 0;
     rows.forEach((row, i) => {
