@@ -26,6 +26,8 @@ class UnknownName(ModelError, KeyError):
 class ConvergenceError(EpilabError):
     """A numerical method found no answer that it can vouch for."""
 
+    time: float | None = None  #: For a simulation, the time at which it failed.
+
 
 class EpilabWarning(UserWarning):
     """A result stands, but there is something to know about it."""

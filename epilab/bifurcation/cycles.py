@@ -19,7 +19,7 @@ from epilab.bifurcation.point import Bifurcation
 from epilab.display import number
 from epilab.errors import EpilabError, ModelError, warn
 from epilab.progress import Progress
-from epilab.stability.balance import invariants
+from epilab.stability.balance import invariants, shared_invariants
 from epilab.stability.equilibria import equilibrium
 
 __all__ = ["Cycle", "CycleBranch", "cycles"]
@@ -97,12 +97,7 @@ def _family(hopf: Bifurcation, parameter: str, span: tuple[float, float]) -> Fam
     name, low, high = hopf.model.param_range(parameter, span)
     totals = invariants(hopf.model)
     if len(totals):
-        elsewhere = invariants(hopf.model.with_params({name: low + 0.618 * (high - low)}))
-        if elsewhere.shape != totals.shape or not np.allclose(elsewhere, totals, rtol=1e-9, atol=0):
-            raise ModelError(
-                f"The model's conserved totals change with {name}. "
-                "Use them to eliminate a state, and call cycles on the smaller model."
-            )
+        shared_invariants(hopf.model, hopf.model.with_params({name: low + 0.618 * (high - low)}), name)
     return Family(hopf.model, name, (low, high), totals)
 
 

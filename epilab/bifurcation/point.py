@@ -86,3 +86,9 @@ class Bifurcation:
         names = [*self.varied, *(self.model.states if self.period is None else ())]
         cells = [("kind", self._title()), *((name, number(self[name])) for name in names), *self._details()]
         return html_table([name for name, _ in cells], [[value for _, value in cells]])
+
+
+def is_threshold(point: Bifurcation) -> bool:
+    """Whether stability can change at a point, because no root there lies to the right of the axis."""
+    size = point.omega or abs(point.equilibrium.roots[:4]).max()
+    return bool(point.equilibrium.rightmost_root.real <= 1e-6 * size)

@@ -12,10 +12,9 @@ from scipy.linalg import lapack
 
 from epilab.bifurcation.arclength import Point, Problem
 from epilab.bifurcation.crossing import Crossing, crossing_near
-from epilab.errors import ModelError
 from epilab.model.model import Model
 from epilab.progress import Progress
-from epilab.stability.balance import invariants, transit
+from epilab.stability.balance import shared_invariants, transit
 from epilab.stability.scaling import state_scales
 
 RELATIVE = 8.0  # a step of 0.02 may change a state or a parameter by 16% of itself
@@ -74,15 +73,8 @@ class SteadyStates(Problem):
 
     def _conserved(self) -> np.ndarray:
         """The totals that are conserved throughout the ranges."""
-        first, second = (
-            invariants(self.model_at(self.low + share * (self.high - self.low))) for share in (0.375, 0.625)
-        )
-        if first.shape != second.shape or not np.allclose(first, second, rtol=1e-10, atol=0):
-            raise ModelError(
-                f"The model's conserved total changes its form with {' and '.join(self.varied)}. "
-                "Use the total to remove one state from the model, then try again."
-            )
-        return first
+        first, second = (self.model_at(self.low + share * (self.high - self.low)) for share in (0.375, 0.625))
+        return shared_invariants(first, second, " and ".join(self.varied))
 
     def _settle(self, u: np.ndarray, piece: tuple[bool, ...] | None) -> None:
         """Choose the states to hold at zero, and the equations that the totals replace."""

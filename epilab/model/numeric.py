@@ -119,6 +119,12 @@ class Numeric:
         function = self._function("f", (self._n,), lambda: self._equations.flagged)
         return function(X, p, self._side(X, p, piece, t), t)
 
+    def evaluate(
+        self, key: object, expressions: Sequence[sp.Expr], X: Array, p: Array, piece: Piece = None
+    ) -> Array:
+        """Any `expressions` in the model's variables, which are compiled once for each `key`."""
+        return self._function(key, (len(expressions),), lambda: expressions)(X, p, self._side(X, p, piece))
+
     def term_sizes(self, X: Array, p: Array, piece: Piece = None) -> Array:
         """How large each equation would be if none of its terms cancelled: the yardstick for a residual."""
         function = self._function("sizes", (self._n,), lambda: map(term_size, self._equations.flagged))

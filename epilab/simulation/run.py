@@ -153,7 +153,9 @@ class Run:
 
     def failure(self, reason: str) -> ConvergenceError:
         """The error for a run that cannot go on."""
-        return ConvergenceError(f"The simulation failed at t = {number(self.t)}: {reason}.")
+        error = ConvergenceError(f"The simulation failed at t = {number(self.t)}: {reason}.")
+        error.time = self.t
+        return error
 
 
 def _floor(start: Array, atol: Array | None) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epilab.errors import ModelError
 from epilab.model.model import Model
 from epilab.stability.conserved import conserved_totals
 from epilab.stability.scaling import state_scales
@@ -161,6 +162,17 @@ def invariants(model: Model) -> np.ndarray:
     expected = np.tensordot(model.numeric.delays(model.values), matrices[1:], 1) @ moves
     slack = 1e-6 * (np.abs(weights) @ np.abs(expected)).sum(axis=1, keepdims=True)
     return weights[~(np.abs(change - weights @ expected) > slack).any(axis=1)]
+
+
+def shared_invariants(first: Model, second: Model, varied: str) -> np.ndarray:
+    """The `invariants` of two copies of a model, or a `ModelError` if they change with what is `varied`."""
+    ours, theirs = invariants(first), invariants(second)
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-10, atol=0):
+        raise ModelError(
+            f"The model's conserved total changes its form with {varied}. "
+            "Use the total to remove one state from the model, then try again."
+        )
+    return ours
 
 
 def balance_from(model: Model, weights: np.ndarray, start: np.ndarray, history: np.ndarray) -> Balance:

@@ -40,6 +40,8 @@ class ReproductionNumber:
     disease_free : Equilibrium
     note : str
         Anything to know about the choice of that state.
+    piece : tuple of bool
+        The side of each switch on which the split holds.
     """
 
     model: Model
@@ -50,7 +52,7 @@ class ReproductionNumber:
     transitions: Mapping[str, sp.Expr]
     disease_free: Equilibrium
     note: str
-    _piece: tuple[bool, ...]
+    piece: tuple[bool, ...]
     _given: Mapping[sp.Expr, sp.Expr]
 
     @cached_property
@@ -61,7 +63,7 @@ class ReproductionNumber:
         )
         sizes = [x for x in self.model.equations.parameters if x in divisors]
         rows = tuple(map(self.model.index, self.infected))
-        return healthy.state_formulas(self.model, rows, self._piece, self.disease_free.state, sizes) | dict(
+        return healthy.state_formulas(self.model, rows, self.piece, self.disease_free.state, sizes) | dict(
             self._given
         )
 

@@ -76,6 +76,4 @@ def evaluate(
 ) -> np.ndarray:
     """The values of the expressions from `build` at constant states x, of shape (n,) or (n, N)."""
     numeric, expressions = model.numeric, cached(model.equations, key, build)
-    X = numeric.steady(x)
-    function = numeric._function(key, (len(expressions),), lambda: expressions)
-    return function(X, model.values, numeric._side(X, model.values, piece))
+    return numeric.evaluate(key, expressions, numeric.steady(x), model.values, piece)

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from epilab.bifurcation.branch import Branch, branch
+from epilab.bifurcation.point import is_threshold
 from epilab.stability.conserved import conserved_totals
 from epilab.stability.equilibrium import Equilibrium, roots
 from epilab.views.canvas import canvas, legend, mark, maths, smooth_times, solid_and_dashed
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from epilab.bifurcation.cycles import Cycle, CycleBranch
     from epilab.bifurcation.delay import DelayStability
     from epilab.bifurcation.diagram import Diagram
-    from epilab.bifurcation.point import Bifurcation
     from epilab.model.model import Model
     from epilab.simulation.solution import Solution
 
@@ -133,12 +133,6 @@ def _along_delay(
         return [Equilibrium(model.with_params({name: u[-1]}), u[:-1]) for u in path.values.T]
     delays = np.union1d(span[0] + np.ptp(span) * np.linspace(0, 1, 90) ** 1.5, crossings)
     return [replace(eq, model=model.with_params({name: delay})) for delay in delays]
-
-
-def is_threshold(point: Bifurcation) -> bool:
-    """Whether stability can change at a point, because no root there lies to the right of the axis."""
-    root = point.equilibrium.rightmost_root
-    return root.real <= 1e-6 * abs(point.equilibrium.roots[:4]).max()
 
 
 def infective(model: Model, state: str | None = None) -> str:

@@ -13,7 +13,7 @@ from epilab.bifurcation.curve import curve
 from epilab.bifurcation.cycles import cycles
 from epilab.bifurcation.delay import delay_stability
 from epilab.bifurcation.diagram import Diagram, diagram
-from epilab.bifurcation.point import Bifurcation
+from epilab.bifurcation.point import Bifurcation, is_threshold
 from epilab.display import assignments, html_table, number, text_table
 from epilab.errors import ModelError
 from epilab.model.model import Model, finite, require_model
@@ -25,7 +25,7 @@ from epilab.views.flow_diagram import flow_diagram
 from epilab.views.formulas import equations_mathml, formula_mathml, formula_text, values_mathml
 from epilab.views.page import Block, Report, attempt, caution, formulas, picture, prose, shown
 from epilab.views.phase_plane import phase_plane
-from epilab.views.plots import infective, is_threshold, moves_with
+from epilab.views.plots import infective, moves_with
 
 __all__ = ["Report", "report"]
 

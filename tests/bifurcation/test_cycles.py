@@ -268,6 +268,15 @@ def test_a_conserved_total_gives_the_cycles_of_the_reduced_model():
     assert cycle.stable
 
 
+def test_a_total_that_changes_its_form_with_the_parameter_is_refused():
+    text = "S' = -b S I^2 + R/(10 c); I' = b S I^2 - I; R' = c I - R/10"  # it keeps S + I + R/c
+    eq = el.equilibria(el.Model(text, {"b": 150, "c": 1}), start=[0.08, 0.08, 0.84])[-1]
+    hopf = next(point for point in el.branch(eq, "b", (50, 200)).special if point.kind == "hopf")
+    for follow_along, start in [(el.branch, eq), (el.cycles, hopf)]:
+        with pytest.raises(el.ModelError, match="changes its form with c"):
+            follow_along(start, "c", (0.5, 2))
+
+
 def test_a_total_counts_those_who_wait_out_a_delay():
     # With immunity of fixed length, R is the integral of I over the delay, however long that is.
     model = el.Model("S' = -2 S I + I(t - tau); I' = 2 S I - I; R' = I - I(t - tau)", {"tau": 1})

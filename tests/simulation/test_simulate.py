@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -97,8 +98,11 @@ def test_no_warning_for_a_negative_start_or_for_underflow():
     ],
 )
 def test_failures_give_the_time_and_the_likely_cause(text, start, message):
-    with pytest.raises(el.ConvergenceError, match=message):
+    with pytest.raises(el.ConvergenceError, match=message) as failure:
         el.simulate(el.Model(text), start, 3)
+    assert float(re.search("t = (.*?):", str(failure.value))[1]) == pytest.approx(
+        failure.value.time, rel=1e-5
+    )
 
 
 def test_a_state_that_underflows_and_returns_is_refused_unless_a_source_brings_it_back():

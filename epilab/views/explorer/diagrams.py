@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epilab.bifurcation.point import is_threshold
 from epilab.errors import EpilabError, EpilabWarning
 from epilab.stability.conserved import conserved_totals
 from epilab.views.explorer.controls import Control, Setting, split
@@ -16,7 +17,6 @@ from epilab.views.explorer.frame import Scene, first_sentence
 
 if TYPE_CHECKING:
     from epilab.bifurcation.cycles import CycleBranch
-    from epilab.bifurcation.point import Bifurcation
 
 SPECIAL = {
     "hopf": "Hopf",
@@ -60,11 +60,6 @@ def _corners(points: np.ndarray, tolerance: float = 1e-3) -> list[int]:
     if gaps[worst] <= tolerance:
         return [0, len(points) - 1]
     return _corners(points[: worst + 1])[:-1] + [worst + k for k in _corners(points[worst:])]
-
-
-def _changes_stability(hopf: Bifurcation) -> bool:
-    """False if the equilibrium is unstable on both sides. A long delay brings dozens of such points."""
-    return bool(hopf.equilibrium.rightmost_root.real < 1e-6 * (hopf.omega or 0))
 
 
 @dataclass
@@ -117,7 +112,7 @@ class Diagrams:
             self._add_curve(drawn, "branch", branch[name], branch[self.state], branch.stable, marginal)
         if not found.complete:
             drawn.note = "There may be more branches."
-        special = [point for point in found.special if point.kind != "hopf" or _changes_stability(point)]
+        special = [point for point in found.special if point.kind != "hopf" or is_threshold(point)]
         points = [(point.kind, point[name], point[self.state]) for point in special]
         reached: list[float] = []  # a branch of cycles may join two Hopf points
         try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from epilab.errors import EpilabError, EpilabWarning, ModelError
+from epilab.errors import ConvergenceError, EpilabError, EpilabWarning, ModelError
 from epilab.model.model import Model
 from epilab.simulation.simulate import simulate
 from epilab.simulation.solution import Solution, turning_negative
@@ -149,9 +148,9 @@ class Scene:
             solution = frame.solution = self.simulate(setting)
         except EpilabError as error:
             sentences.append(first_sentence(error))
-            if reached := re.search(r"at t = ([\d.e+-]+):", str(error)):  # what led up to it is worth seeing
+            if isinstance(error, ConvergenceError) and error.time:  # what led up to it is worth seeing
                 with suppress(EpilabError):
-                    solution = self.simulate(np.append(setting[:END], 0.98 * float(reached[1])))
+                    solution = self.simulate(np.append(setting[:END], 0.98 * error.time))
         if solution:
             frame.series |= _sampled(solution)
             if solution.stopped:

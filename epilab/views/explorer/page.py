@@ -92,7 +92,7 @@ def _data(explorer: Explorer) -> str:
         "phase": view.phase,
         "diagrams": [asdict(drawn) for drawn in diagrams.known] if diagrams else [],
         "stop": scene.stop,
-        "piece": view.reproduction and view.reproduction._piece,
+        "piece": view.reproduction and view.reproduction.piece,
         "allowNegative": scene.allow_negative,
         "findsEquilibria": scene.finds_equilibria,
         "listed": view.listed,
