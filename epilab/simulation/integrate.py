@@ -25,9 +25,7 @@ def integrate(model: Model, problem: Problem) -> Solution:
     run = Run(model, problem)
     if COMPILED and not run.system.switched:  # most runs end here, sooner than a driver could be set up
         run.advance(run.stops, FIRST_SPELL)
-        run.spent = run.row - run.first
-        run.pass_stops()
-    stopped = _Driver(run).finish() if run.stops else False
+    stopped = run.t < problem.t_end and _Driver(run).finish()
     least = stepper.close(run.record, run.first, run.row)
     if least <= 1e-200:
         _refuse_lost_states(run)
@@ -56,6 +54,8 @@ class _Driver:
     def finish(self) -> bool:
         """Goes on to the end. True if the stop condition ended the run."""
         run = self.run
+        run.spent = run.row - run.first
+        run.pass_stops()
         with np.errstate(all="ignore"), Progress("Simulating") as progress:
             self.switches = Switches(run) if run.system.switched else None
             while not self.stopped and self._proceed():

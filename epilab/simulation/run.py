@@ -59,9 +59,11 @@ class Run:
             np.zeros(len(delays), np.intp), np.empty((7, n + s)), np.zeros(n + s), _floor(start, atol),
             system.timed, atol is None, rtol, max_step,
         )  # fmt: skip
-        self._echoes = _echoes(delays, t_end + span) if span else []
-        #: The times ahead that no step may cross, in order.
-        self.stops = [*self._echoes[: bisect.bisect_left(self._echoes, t_end * (1 - ROUNDING))], t_end]
+        self._echoes: list[float] = []
+        self.stops = [t_end]  # the times ahead that no step may cross, in order
+        if span:
+            self._echoes = _echoes(delays, t_end + span)
+            self.stops[:0] = self._echoes[: bisect.bisect_left(self._echoes, t_end * (1 - ROUNDING))]
         for time in jumps:
             self.note_discontinuity(time)
 

@@ -72,7 +72,7 @@ class Solution:
         Before 0 they are the history. A time after the end is an error: nothing is extrapolated.
         """
         try:
-            times = np.array(t, float)
+            times = np.asarray(t, float)
         except (TypeError, ValueError):
             raise ModelError(
                 f'A solution takes times, not {t!r:.60}. For one state, write sol["I"].'
