@@ -214,6 +214,8 @@ class _Search:
         if root.real <= self.line:
             return False
         near = DOUBT * abs(root) + 100 * self.noise
+        if root.real - self.line < near:  # the count may have left it out, and it would stand in for another
+            raise _Doubt
         if root.imag <= near:
             root = root.conjugate() if root.imag < -near else complex(root.real)
         for other in self.found:

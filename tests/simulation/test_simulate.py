@@ -199,3 +199,12 @@ def test_an_unwritable_cache_only_means_compiling_each_time(monkeypatch):
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     assert compiler.compiled(double)(2) == 4
+
+
+def test_times_may_be_laid_out_in_any_way():
+    # The machine code takes contiguous floats on trust.
+    sol, grid = el.simulate(el.Model("x' = -x"), [1], 12), np.arange(12.0).reshape(3, 4)
+    kinds = [grid.astype(kind) for kind in (int, np.float32, ">f8")]
+    for times in [*kinds, grid.T, grid[:, 1], grid[::-1, ::2], np.broadcast_to(2.0, 5), sol.t, grid[:0]]:
+        for copy in (sol, pickle.loads(pickle.dumps(sol))):
+            assert copy(times)[0] == pytest.approx(np.exp(-times.astype(float)), rel=1e-7)

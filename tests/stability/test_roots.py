@@ -125,6 +125,15 @@ def test_counting_gives_no_answer_when_in_doubt(now, past, line):
     assert quasipolynomial.roots_right_of(np.array([now, past], float), 1.0, line) is None
 
 
+def test_a_root_on_the_line_does_not_take_the_place_of_another():
+    for matrices, delay, _ in map(one_delayed_term, range(150)):
+        linear = Linearisation(matrices, np.array([delay]))
+        roots = linear.roots(-0.3)
+        for line in roots.real[roots.imag == 0]:
+            for nudge in (-1e-16, -1e-15):
+                assert sum(linear.roots(line + nudge).real > line + 1e-9) == sum(roots.real > line + 1e-9)
+
+
 @pytest.mark.parametrize("gap", [1e-3, 1e-6, 1e-9, 1e-12])
 def test_a_line_just_beside_a_root(gap):
     eq, second = origin("x' = -x(t - 1)"), lambertw(-1, 1).real
