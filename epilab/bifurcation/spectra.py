@@ -8,8 +8,7 @@ import numpy as np
 
 from epilab.bifurcation.arclength import Point
 from epilab.bifurcation.steady import NOISE, SteadyStates
-from epilab.stability.collocation import root_radius
-from epilab.stability.spectrum import Linearisation, balanced
+from epilab.stability.spectrum import Linearisation
 
 STRIDE = 4  # with delays, every fourth point gets a full search; roots are tracked to those between
 SPARE = 4  # stable roots to watch
@@ -100,8 +99,7 @@ class Spectra:
 
     def _search(self, linear: Linearisation) -> np.ndarray | None:
         """All unstable roots and a few more, or None if there are too many."""
-        longest = linear.delays.max()
-        phase = longest and longest * root_radius(balanced(linear.matrices), linear.delays, 0.0)
+        longest, phase = linear.delays.max(), linear.phase
         if phase > MAX_PHASE:
             return None
         if phase > 30:  # roots may crowd along the axis, and then a narrow strip holds enough of them

@@ -79,6 +79,12 @@ class Linearisation:
         """Whether a delay lies in some feedback loop. If none does, there are only n roots."""
         return bool(self._blocks[1])
 
+    @property
+    def phase(self) -> float:
+        """A bound on frequency times delay for the unstable roots. There are about phase/pi at most."""
+        radii = (collocation.root_radius(balanced(m), lags, 0.0) * lags.max() for m, lags in self._blocks[1])
+        return max(radii, default=0.0)
+
     def roots(self, right_of: float) -> Complex:
         """All roots with real part above `right_of`, with multiplicity, rightmost first."""
         plain, delayed = self._blocks

@@ -245,3 +245,12 @@ def test_bad_input():
         el.diagram("x' = a - x", "a", (0, 1))
     with pytest.raises(el.ModelError, match="beta"):
         el.diagram(muhseen_2015.model, "betta", (0, 1))
+
+
+@pytest.mark.parametrize("span", [(0, 8), (0, 60)])
+def test_a_delay_that_plays_no_part_on_one_branch(span):
+    # Without disease the delayed term drops out of the linear equation.
+    text = "S' = 0.2 - f - 0.02 S; I' = f - 0.32 I; f = exp(-3 I(t - tau)) S I"
+    model = el.Model(text, {"tau": 2})
+    first = el.delay_stability(el.equilibria(model)[-1], "tau").crossings[0]
+    assert at(el.diagram(model, "tau", span), "hopf")[0] == approx(first["tau"], rel=1e-9)
