@@ -38,7 +38,8 @@ class Branch(Locus):
         In order along the branch. Each is also one of the branch's points.
     ends : tuple of str
         Why the branch stops at its first and last point: ``"end of range"``, ``"bounds"``, ``"closed"``
-        or ``"jump"``; or, with a warning, ``"unbounded"``, ``"stalled"`` or ``"step limit"``.
+        or ``"jump"``; or, with a warning, ``"unbounded"``, ``"too small"``, ``"stalled"`` or
+        ``"step limit"``.
     """
 
     stable: np.ndarray
@@ -97,7 +98,9 @@ def branch(
     with Progress("Following the branch") as progress:
         if not low <= eq.model.params[name] <= high:
             eq = _enter(eq, name, low, high, limits, progress)
-        return assemble(*trace(_start(eq, name, low, high, limits, progress)))[0]
+        arcs, ends = trace(_start(eq, name, low, high, limits, progress))
+        warn_of_early_ends(arcs, ends, "branch")
+        return assemble(arcs, ends)[0]
 
 
 def _start(
@@ -135,7 +138,6 @@ def _enter(
 
 def assemble(arcs: list[Arc], ends: tuple[str, str]) -> tuple[Branch, list[Found]]:
     """Analyse traced arcs and join them into a branch that runs from left to right."""
-    warn_of_early_ends(arcs, ends, "branch")
     if arcs[0].points[0].u[-1] > arcs[-1].points[-1].u[-1]:
         arcs, ends = [arc.reversed() for arc in reversed(arcs)], (ends[1], ends[0])
     points: list[np.ndarray] = []

@@ -14,7 +14,7 @@ from epilab.bifurcation.locus import Summary
 from epilab.bifurcation.point import Bifurcation
 from epilab.bifurcation.special import Found, is_new
 from epilab.bifurcation.steady import SteadyStates
-from epilab.bifurcation.tracing import departures, starts, trace
+from epilab.bifurcation.tracing import departures, starts, trace, warn_of_early_ends
 from epilab.display import number
 from epilab.errors import ConvergenceError, warn
 from epilab.model.model import Model, require_model
@@ -112,6 +112,8 @@ def diagram(
     with Progress("Following the branches") as progress:
         search = _Search(balance_from(model, weights, first, before), name, (low, high), limits, progress)
         search.run()
+    for arcs, ends in search.branches.values():
+        warn_of_early_ends(arcs, ends, "branch")
     branches = sorted(search.branches, key=lambda b: -int((~b.values[:-1].any(axis=1)).sum()))
     # Rounding keeps the order of mirror-image points the same on every machine.
     special = sorted(
@@ -133,8 +135,7 @@ class _Search:
     span: tuple[float, float]
     limits: np.ndarray
     progress: Progress
-    arcs: list[Arc] = field(default_factory=list)
-    branches: list[Branch] = field(default_factory=list)
+    branches: dict[Branch, tuple[list[Arc], tuple[str, str]]] = field(default_factory=dict)  # as traced
     special: list[Found] = field(default_factory=list)
     searched: list[float] = field(default_factory=list)
     complete: bool = True
@@ -180,7 +181,7 @@ class _Search:
         yield from (float(value) for value in beside if low < value < high)
 
     def _known(self, u: np.ndarray) -> bool:
-        return any(arc.passes(u) for arc in self.arcs)
+        return any(arc.passes(u) for arcs, _ in self.branches.values() for arc in arcs)
 
     def _explore(self, waiting: list[Arc]) -> None:
         """Follow the branches through the one-point arcs in `waiting`, and all that cross them."""
@@ -196,8 +197,12 @@ class _Search:
             if all(len(arc.points) == 1 for arc in arcs):  # it only touches the limits
                 continue
             branch, special = assemble(arcs, ends)
-            self.arcs += arcs
-            self.branches.append(branch)
+            for short in [other for other in self.branches if other.stops_early]:
+                # From another start, the same branch may be followed further.
+                samples = short.values.T[1 : -1 : max(1, short.values.shape[1] // 4)]
+                if len(samples) > 1 and all(any(arc.passes(u) for arc in arcs) for u in samples):
+                    del self.branches[short]
+            self.branches[branch] = arcs, ends
             for item in special:
                 if is_new(item, self.special, start.problem):
                     self.special.append(item)

@@ -195,6 +195,23 @@ class SteadyStates(Problem):
         """The branch point in or just beside a step, if there is one."""
         return crossing_near(self, (start.u + end.u) / 2, 0.3 * start.length(end.u - start.u) + 1e-7)
 
+    def blurred(self, u: np.ndarray) -> bool:
+        """Whether a state is too small for Newton's method to resolve, and yet its size matters.
+
+        That happens with I^p as p falls to 1. In a smooth model, so small a state is as good as zero.
+        """
+        x = u[: self.n]
+        tiny = (x != 0) & (np.abs(x) < 1e-4 * self.floors[: self.n])
+        if not tiny.any():
+            return False
+        numeric, (states, values) = self.numeric, self.arguments(u)
+        here, halved = (states, values, self.piece), (states / (1 + tiny), values, self.piece)
+        unbalanced = np.abs(numeric.f(*here)) > 1e-4 * numeric.term_sizes(*here)
+        slopes = np.diagonal(numeric.jacobians(*here) - numeric.jacobians(*halved), axis1=1, axis2=2)
+        return bool(
+            (tiny & unbalanced & (np.abs(slopes).sum(axis=0) > 1e-3 * numeric.rate_sizes(*here))).any()
+        )
+
     def margins(self, u: np.ndarray) -> np.ndarray:
         """How far `u` is inside each limit, in the order of `limit_names`; negative outside."""
         x, p = u[: self.n], u[-len(self.varied) :]

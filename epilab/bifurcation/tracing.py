@@ -19,6 +19,7 @@ MAX_STEPS = 5000
 MAX_BORDERS = 200
 EARLY_ENDS = {
     "unbounded": "a state grows without bound",
+    "too small": "a state is too near zero to resolve, where the equations are not smooth",
     "stalled": "Newton's method fails however short the step; the equations may be singular or undefined",
     "step limit": f"it took {MAX_STEPS} steps or crossed {MAX_BORDERS} borders; try a narrower range",
 }
@@ -115,6 +116,8 @@ def _follow(problem: SteadyStates, point: Point, home: Arc, step: float | None) 
         if near and problem.piece == home.problem.piece and Arc(problem, [start, end]).passes(origin.u):
             arc.points.append(origin)
             return arc, "closed"
+        if problem.blurred(end.u) and _inside(problem, end):
+            return arc, "too small"
         arc.points.append(end)
         problem.report(end.u)
         if not _inside(problem, end):

@@ -254,3 +254,15 @@ def test_a_delay_that_plays_no_part_on_one_branch(span):
     model = el.Model(text, {"tau": 2})
     first = el.delay_stability(el.equilibria(model)[-1], "tau").crossings[0]
     assert at(el.diagram(model, "tau", span), "hopf")[0] == approx(first["tau"], rel=1e-9)
+
+
+def test_a_branch_stops_where_a_state_is_too_small_to_resolve():
+    # As p falls to 1 the saddle has I = ((mu + g)/(b S))^(1/(p - 1)), which vanishes faster than any power.
+    model = el.Model("S' = 0.05 (1 - S) - 20 S I^p; I' = 20 S I^p - 0.55 I", {"p": 1.5})
+    with pytest.warns(el.EpilabWarning, match="too near zero") as caught:
+        result = el.diagram(model, "p", (1.01, 2.5))
+    _, endemic = result.branches
+    assert len(caught) == 1 and "too small" in endemic.ends and not result.complete
+    assert [point.kind for point in result.special] == ["hopf", "fold"]
+    assert endemic["I"].min() < 1e-9
+    assert 20 * endemic["S"] * endemic["I"] ** (endemic["p"] - 1) == approx(0.55, rel=1e-3)
