@@ -23,7 +23,7 @@ def _peak_bytes(work):
 
 def with_time_span():
     """The limit cycle of Setiawan's model, at the default tolerance."""
-    model, spans = LIMIT_CYCLE.model.with_params(tau=LIMIT_CYCLE.value), (1000, 10_000, 100_000)
+    model, spans = LIMIT_CYCLE.model.with_params(tau=LIMIT_CYCLE.value), (1000, 10_000, 100_000, 1_000_000)
     runs = [partial(el.simulate, model, LIMIT_CYCLE.start, span) for span in spans]
     for span, run, seconds in zip(spans, runs, race(*runs), strict=True):
         steps, size = len(run().t), _peak_bytes(run)

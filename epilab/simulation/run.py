@@ -135,7 +135,9 @@ class Run:
             raise self.over_budget("it reached")
         rows, _, n = self.record.coefficients.shape
         if self.row + 2 >= rows:
-            rows = int(min(4 * rows, self.problem.memory_budget / (8 * (5 * n + 2))))
+            # Room for the rest at the pace so far saves copying, but the pace may change.
+            growth = min(max(2.0, 1.25 * self.problem.t_end / max(self.t, TINY)), 16.0)
+            rows = int(min(growth * rows, self.problem.memory_budget / (8 * (5 * n + 2))))
             if self.row + 2 >= rows:
                 raise self.failure(
                     f"the solution reached its limit of {self.problem.memory_budget:,.0f} bytes. "

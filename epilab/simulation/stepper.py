@@ -280,7 +280,8 @@ def close(record: Record, first: int, row: int) -> float:
     record.widths[row] = 1.0
     for i in range(c.shape[2]):
         c[row, 1, i] = c[row, 2, i] = c[row, 3, i] = c[row, 4, i] = 0.0
-        for later in range(first + 1, row + 1):
+    for later in range(first + 1, row + 1):
+        for i in range(c.shape[2]):
             least = min(least, c[later, 0, i])
     return least
 
