@@ -15,7 +15,7 @@ import numpy as np
 from epilab.model.numeric import Array
 from epilab.simulation.compiler import call, compiled, helper, inlined
 
-# The coefficients are those of Ch. Tsitouras, Computers & Mathematics with Applications 62 (2011), 770-775.
+# The coefficients are Ch. Tsitouras's (2011). A test holds them to the order conditions.
 NODES = np.array([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1, 1])
 # Row j gives the state at which stage j is evaluated. The last row is the step's result.
 TABLEAU = np.array([

@@ -59,9 +59,9 @@ class Linearisation:
         """The roots of the groups of states whose loops have no delay, and the equations of the others."""
         self.require_finite()
         matrices, delays = self.matrices, self.delays
-        if not any(lags := delays.tolist()):
+        if max(lags := delays.tolist(), default=0) <= 0:
             return np.linalg.eigvals(matrices.sum(axis=0)).astype(complex), []
-        if not all(lags):
+        if min(lags) <= 0:
             late = delays > 0
             matrices = np.concatenate([[matrices[0] + matrices[1:][~late].sum(axis=0)], matrices[1:][late]])
             delays = delays[late]

@@ -123,7 +123,7 @@ def explore(
     """Sliders and linked panels that are live in Jupyter and, with no kernel, in a static page.
 
     With a kernel, each move calls `simulate`, `equilibria` and `r0`. In a page, JavaScript generated
-    from the model does the same by the same Runge-Kutta pair, Newton's method and the argument principle.
+    from the model does the same by Runge-Kutta steps, Newton's method and the argument principle.
 
     Parameters
     ----------
