@@ -52,7 +52,7 @@ def _tex_number(text: str) -> str:
 
 
 def _bare(node: Node) -> str:
-    return tex(node.parts[0] if node.kind == "group" else node)
+    return tex(node.bare)
 
 
 def _tex_factors(factors: list[Node]) -> str:
@@ -64,9 +64,7 @@ def _tex_factors(factors: list[Node]) -> str:
 
 
 def _tex_product(node: Node) -> str:
-    above, below = (
-        [part for s, part in zip(node.signs, node.parts, strict=True) if s == sign] for sign in "*/"
-    )
+    above, below = node.factors("*"), node.factors("/")
     if not below:
         return _tex_factors(above)
     top, bottom = (

@@ -27,6 +27,15 @@ class Node(NamedTuple):
     parts: tuple[Node, ...] = ()
     signs: tuple[str, ...] = ()
 
+    @property
+    def bare(self) -> Node:
+        """The formula without its outer brackets, if it has any."""
+        return self.parts[0] if self.kind == "group" else self
+
+    def factors(self, sign: str) -> list[Node]:
+        """The parts of a product that multiply it (``"*"``) or divide it (``"/"``)."""
+        return [part for own, part in zip(self.signs, self.parts, strict=True) if own == sign]
+
 
 def is_condition(node: Node) -> bool:
     """Whether `node` is true or false, as opposed to a number."""

@@ -118,8 +118,6 @@ def pose(
 
 
 def _positive(value: Any, what: str) -> float:
-    if type(value) in (float, int) and 0 < value < 1e308:  # the usual case, settled quickly
-        return float(value)
     if (number := finite(value, what)) <= 0:
         raise ModelError(f"{what} must be above 0, not {number:g}.")
     return number

@@ -146,22 +146,22 @@ class _Search:
         self.terms = [(complex(p), complex(q)) for p, q in zip(P[1:], Q[1:], strict=True)]
         self.sizes = [(abs(p), abs(q)) for p, q in self.terms]
         self.found: list[complex] = []  # without their conjugates
+        self.count = 0  # with them
 
     def roots(self) -> list[complex]:
         line, gain = self.line, math.exp(-self.line)
-        missing, tops = _count(_shifted(self.P, line), [gain * c for c in _shifted(self.Q, line)])
-        if missing > MOST_ROOTS:
+        wanted, tops = _count(_shifted(self.P, line), [gain * c for c in _shifted(self.Q, line)])
+        if wanted > MOST_ROOTS:
             raise _Doubt
         for top in tops:  # the roots of a chain are about 2 pi i apart
             guess, above = top + line, None
             while guess.imag > 3 and (root := self._newton(guess, on_chain=True)) and self._keep(root):
                 guess, above = root - 1j * math.tau if above is None else 2 * root - above, root
-                missing -= 2 if self.found[-1].imag else 1
         guesses = self._guesses()
-        while missing > 0 and (start := next(guesses, None)) is not None:
-            if (root := self._newton(*start)) is not None and self._keep(root):
-                missing -= 2 if self.found[-1].imag else 1
-        if missing:
+        while self.count < wanted and (start := next(guesses, None)) is not None:
+            if (root := self._newton(*start)) is not None:
+                self._keep(root)
+        if self.count != wanted:
             raise _Doubt
         return self.found + [root.conjugate() for root in self.found if root.imag]
 
@@ -222,4 +222,5 @@ class _Search:
             if abs(root - other) <= near:
                 return False
         self.found.append(root)
+        self.count += 2 if root.imag else 1
         return True

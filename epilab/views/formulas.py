@@ -107,7 +107,7 @@ def _signed(node: Node) -> list[str]:
 
 
 def _bare(node: Node) -> str:
-    return _mathml(node.parts[0] if node.kind == "group" else node)
+    return _mathml(node.bare)
 
 
 def _factors(factors: Sequence[Node]) -> str:
@@ -122,7 +122,7 @@ def _factors(factors: Sequence[Node]) -> str:
 
 
 def _product(node: Node) -> str:
-    above, below = ([p for s, p in zip(node.signs, node.parts, strict=True) if s == sign] for sign in "*/")
+    above, below = node.factors("*"), node.factors("/")
     if not below:
         return _factors(above)
     return "<mfrac>{}{}</mfrac>".format(

@@ -23,8 +23,22 @@ if TYPE_CHECKING:
     from epilab.bifurcation.point import Bifurcation
 
 
+class _Tabulated:
+    """Shows a result as a title above a table."""
+
+    def _table(self) -> tuple[list[str], list[tuple[object, ...]], str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        header, rows, title = self._table()
+        return f"{title}\n{text_table(header, rows)}"
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Cycle:
+class Cycle(_Tabulated):
     """A periodic orbit. ``cycle["I"]`` is a state at the times `t`, and ``cycle(t)`` all states at any time.
 
     Attributes
@@ -76,13 +90,6 @@ class Cycle:
         title = f"{'Stable' if self.stable else 'Unstable'} cycle of period {number(self.period)} at {where}"
         return ["state", "minimum", "maximum"], list(rows), title
 
-    def __repr__(self) -> str:
-        header, rows, title = self._table()
-        return f"{title}\n{text_table(header, rows)}"
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
-
 
 def make_cycle(station: Station) -> Cycle:
     """The cycle as the user sees it."""
@@ -117,7 +124,7 @@ def _extreme_times(orbit: Orbit, samples: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CycleBranch:
+class CycleBranch(_Tabulated):
     """The cycles born at a Hopf point, in order along the branch. ``branch["k"]`` is the parameter at each.
 
     Attributes
@@ -217,13 +224,6 @@ class CycleBranch:
             list(rows),
             f"{kinds} cycles, ending at {where}: {self.end}",
         )
-
-    def __repr__(self) -> str:
-        header, rows, title = self._table()
-        return f"{title}\n{text_table(header, rows)}"
-
-    def _repr_html_(self) -> str:
-        return html_table(*self._table())
 
 
 def _refined(orbit: Orbit) -> Cycle:
